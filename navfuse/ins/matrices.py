@@ -33,6 +33,11 @@ def transposed(matrix: Array) -> Array:
     return matrix.T.copy()
 
 
+def symmetric_product(left: Array, right: Array) -> Array:
+    """`left` times the transpose of `right`, where that is known to be symmetric."""
+    return left.dot(right.T)
+
+
 def add_scaled(target: Array, vector: Array, factor: float) -> None:
     target += factor * vector
 
@@ -102,6 +107,18 @@ def _transposed(matrix: Array) -> Array:
     return turned
 
 
+@loops_of(symmetric_product, any_order=True)
+def _symmetric_product(left: Array, right: Array) -> Array:
+    total = np.zeros((len(left), len(left)))
+    for row in range(len(left)):
+        for column in range(row + 1):
+            term = 0.0
+            for index in range(left.shape[1]):
+                term += left[row, index] * right[column, index]
+            total[row, column] = total[column, row] = term
+    return total
+
+
 @loops_of(add_scaled)
 def _add_scaled(target: Array, vector: Array, factor: float) -> None:
     for index in range(len(vector)):
@@ -110,12 +127,22 @@ def _add_scaled(target: Array, vector: Array, factor: float) -> None:
 
 @loops_of(add_product)
 def _add_product(target: Array, left: Array, right: Array) -> None:
+    used = np.zeros(len(right) + 1, np.uint64)  # unsigned, or each use would test for an index from the end
     for row in range(len(left)):
+        count = 0
         for middle in range(len(right)):
-            factor = left[row, middle]
-            if factor:
-                for column in range(right.shape[1]):
-                    target[row, column] += factor * right[middle, column]
+            used[count] = middle
+            count += left[row, middle] != 0
+        for first in range(count % 4):
+            factor, a = left[row, used[first]], used[first]
+            for column in range(right.shape[1]):
+                target[row, column] += factor * right[a, column]
+        for first in range(count % 4, count, 4):  # four rows at once, since storing the sums is what takes the time
+            a, b, c, d = used[first], used[first + 1], used[first + 2], used[first + 3]
+            of_a, of_b, of_c, of_d = left[row, a], left[row, b], left[row, c], left[row, d]
+            for column in range(right.shape[1]):
+                pair = of_a * right[a, column] + of_b * right[b, column]
+                target[row, column] += pair + (of_c * right[c, column] + of_d * right[d, column])
 
 
 @loops_of(add_outer)
@@ -139,9 +166,12 @@ def _add_square(target: Array, vector: Array, factor: float) -> None:
 @loops_of(transform)
 def _transform(covariance: Array, change: Array, noise: Array) -> None:
     count, moved = len(change), product(change, covariance)
-    twice = product(change, transposed(moved))
+    twice = symmetric_product(change, moved)
     for row in range(count):
-        for column in range(row, count):
-            covariance[row, column] += moved[column, row] + twice[row, column] + noise[row, column]
-        for column in range(row, len(covariance)):
-            covariance[column, row] = covariance[row, column] = covariance[row, column] + moved[row, column]
+        for column in range(len(covariance)):
+            covariance[row, column] += moved[row, column]
+    for row in range(len(covariance)):
+        for column in range(min(row + 1, count)):
+            if row < count:
+                covariance[column, row] += moved[row, column] + twice[row, column] + noise[row, column]
+            covariance[row, column] = covariance[column, row]

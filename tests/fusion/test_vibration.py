@@ -11,6 +11,7 @@ from scipy.stats import norm
 
 from navfuse import GnssFix, ImuSample, InputError, Navigator
 from navfuse.fusion.aids.vibration import SPEEDS_MPS, _moments
+from navfuse.fusion.kernels.frames import new_grid, put_on_grid
 from navfuse.fusion.vibration.pattern import Pattern
 from navfuse.fusion.vibration.saved import to_plain
 from navfuse.fusion.vibration.spectrum import FREQUENCIES_HZ, fine_structure
@@ -116,6 +117,11 @@ def test_version_2_opens_whole():
         Navigator(state=saved | {"vibration": saved["vibration"] | {"body": "AAAA"}})
 
 
+def spectrum_of(time, readings_v, speeds):
+    rate_hz, _ = put_on_grid(time, readings_v, speeds, grid := new_grid())
+    return fine_structure(grid, rate_hz)
+
+
 @pytest.mark.parametrize("rate", [10, 47, 1000])
 def test_a_tone_in_cycles_a_metre_is_found_at_any_rate_while_the_car_speeds_up(rate):
     rng, pattern = np.random.default_rng(0), Pattern()
@@ -124,7 +130,7 @@ def test_a_tone_in_cycles_a_metre_is_found_at_any_rate_while_the_car_speeds_up(r
         time = np.sort(np.arange(0, 3, 1 / rate) + rng.uniform(0, 0.4 / rate, 3 * rate))
         speeds = speed + acceleration * (time - 1.5)
         tone = np.sin(2 * np.pi * 0.5 * (speed * time + acceleration * (time - 1.5) ** 2 / 2))
-        return fine_structure(time, tone[:, None] + 0.3 * rng.normal(size=(len(time), 6)), speeds)
+        return spectrum_of(time, tone + 0.3 * rng.normal(size=(len(time), 6)).T, speeds)
 
     for speed in rng.uniform(4, 9, 60):
         pattern.learn(spectrum(speed, rng.uniform(-1, 1)), speed)
@@ -134,7 +140,7 @@ def test_a_tone_in_cycles_a_metre_is_found_at_any_rate_while_the_car_speeds_up(r
 
 def test_a_frame_with_a_hole_is_not_heard():
     time = np.delete(np.arange(0, 3, 0.01), slice(100, 140))
-    assert fine_structure(time, np.ones((len(time), 6)), np.ones(len(time))) is None
+    assert spectrum_of(time, np.ones((6, len(time))), np.ones(len(time))) is None
 
 
 def test_the_moments_against_the_product_of_two_gaussians():

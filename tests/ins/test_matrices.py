@@ -12,11 +12,18 @@ SHAPES = {
     "product": [(3, 4), (4, 6)],
     "transposed": [(3, 4)],
     "add_scaled": [5, 5, ()],
-    "add_product": [(3, 6), (3, 4), (4, 6)],
+    "add_product": [(3, 6), (3, 13), (13, 6)],
     "add_outer": [(4, 6), 4, 6, ()],
     "add_square": [(6, 6), 6, ()],
     "transform": [(6, 6), (3, 6), (3, 3)],
 }
+
+
+def test_both_forms_of_a_symmetric_product_agree():
+    left, root = np.random.default_rng(0).normal(size=(2, 6, 6))
+    left, covariance = left[:4], root @ root.T
+    for function in (matrices.symmetric_product, matrices._symmetric_product):
+        np.testing.assert_allclose(function(left, left @ covariance), left @ covariance @ left.T)
 
 
 @pytest.mark.parametrize("name", SHAPES)

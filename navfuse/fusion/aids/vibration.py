@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from navfuse.fusion.ekf.aid_status import AidStatus, note_offer
-from navfuse.fusion.ekf.core import PAST_GAINED_N, PAST_STEPS, PAST_TIME, Core, is_coasting, v_to_n
+from navfuse.fusion.ekf.core import Core, is_coasting, v_to_n
 from navfuse.fusion.ekf.error_state import SIZE, VELOCITY, VIBRATION_SCALE
 from navfuse.fusion.ekf.imu import gained_since
 from navfuse.fusion.ekf.kalman import match_moments, predicted_variance
@@ -30,13 +30,6 @@ LEAST_KEPT, MOST_GROWTH = (
 class Vibration:
     status: AidStatus  # its misfit is the probability that the pattern is not there, as on a new kind of road
     time: float  # of the last frame
-
-
-def recent_speeds(state: Core) -> tuple[Array, Array]:
-    """Ages, and the speeds then, as the IMU has felt them change."""
-    steps = state.past[(state.steps - np.arange(min(state.steps + 1, PAST_STEPS))) % PAST_STEPS]
-    velocities_n = steps[:, PAST_GAINED_N : PAST_GAINED_N + 3] + (state.velocity_n - state.gained_n)
-    return state.time - steps[:, PAST_TIME], np.sqrt((velocities_n * velocities_n).sum(axis=1))
 
 
 @inner

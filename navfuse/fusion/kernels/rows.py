@@ -11,7 +11,7 @@ from navfuse.fusion.ekf.imu import LAST, acceleration_n, corrected_rate, gained_
 from navfuse.fusion.kernels.state import State
 from navfuse.ins.compiled import inner
 from navfuse.ins.earth import moved
-from navfuse.ins.matrices import copy_into, product, transposed
+from navfuse.ins.matrices import copy_into, product, symmetric_product
 from navfuse.ins.rotations import Quaternion, from_rotation_vector, inverse, multiply, quaternion, to_euler
 from navfuse.ins.vectors import X, Y, Z, add, cross, dot, put, scaled, sub, take, unit
 from navfuse_drivers.samples import Array, Vector
@@ -77,7 +77,7 @@ def _along(covariance: Array, turn_n: Vector) -> float:
 def output_covariances(state: State, jacobian: Array) -> tuple[Array, Array]:
     """With the error states, and with each other."""
     shared = product(jacobian, state.covariance)
-    return shared, product(jacobian, transposed(shared))
+    return shared, symmetric_product(jacobian, shared)
 
 
 @inner

@@ -12,6 +12,7 @@ from navfuse.fusion.inputs.entries import Entry
 from navfuse.fusion.kernels.steps import LONGEST_GAP_S
 from navfuse.ins.alignment import Alignment, Demands, align
 from navfuse.ins.earth import step_n
+from navfuse.ins.vectors import scaled
 from navfuse.ins.velocity_match import REACH_S
 from navfuse_drivers.samples import Array
 
@@ -115,9 +116,11 @@ def velocities_of(entries: Sequence[Entry]) -> Array:
         if index and seen.time - before.time < FIX_SPACING_S:
             continue
         dt, time, (north, east, down) = seen.time - before.time, seen.time, seen.velocity_n
-        moved_n = [part / dt for part in step_n(before.position, seen.position)] if 0 < dt < 2.5 else [math.nan] * 3
+        is_precise, moved_n = max(seen.sigma_m, before.sigma_m) < PRECISE_M, (math.nan, math.nan, math.nan)
+        if 0 < dt < 2.5 and (is_precise or math.isnan(north + down)):
+            moved_n = scaled(step_n(before.position, seen.position), 1 / dt)
         sigma = math.hypot(seen.sigma_mps, VELOCITY_MISMATCH_MPS)
-        if max(seen.sigma_m, before.sigma_m) < PRECISE_M and math.hypot(*moved_n[:2]) < CRAWL_MPS and dt < 1.1:
+        if is_precise and math.hypot(*moved_n[:2]) < CRAWL_MPS and dt < 1.1:
             time, (north, east, down) = time - dt / 2, moved_n
             sigma = math.hypot(0.5 * seen.sigma_m / dt, CRAWL_MISMATCH_MPS)
         elif math.isnan(north):

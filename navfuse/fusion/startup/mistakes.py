@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ WHEEL_UNITS = {"km/h": 3.6, "mph or knots": 2.1, "cm/s": 100.0}
 SAME_UNIT = 1.2
 MOST_BIAS_RPS = 0.35  # 20 deg/s
 SHIFTS_S = np.arange(-40, 40.1, 0.25)  # GPS time taken for UTC is 18 s off, and TAI 37 s
-NEAR_S = 3.0
+NEAR_SHIFTS_S = SHIFTS_S[abs(SHIFTS_S) <= 3]
 TURNING_MPS, PARKED_MPS = 2.0, 0.3
 SOME_TURN, MUCH_TURN = math.radians(30), math.radians(100)
 BEND_RPS = math.radians(4)
@@ -104,24 +105,29 @@ class Mistakes:
         turns = np.angle(velocity[pairs + 1] * velocity[pairs].conj())
         if len(pairs) < 8 or len(imu) < 20 or np.ptp(np.cumsum(turns)) < SOME_TURN:
             return
-        fits, scales = _fits(imu, times[pairs], times[pairs + 1], turns)
+        fits_at = partial(_fits, imu, times[pairs], times[pairs + 1], turns)
+        fits, scales = fits_at(NEAR_SHIFTS_S)
+        fit, scale = fits.max(), abs(scales[fits.argmax()])
         self._wait_s = min(LONGEST_WAIT_S, 1.1 * self._wait_s)  # a mistake shows early; poor data may never tell
-        near = int(np.argmax(np.where(abs(SHIFTS_S) <= NEAR_S, fits, -1)))
-        best = int(np.argmax(np.where(abs(scales - 1) < 0.15, fits, -1)))
         has_bend = np.ptp(turns / (times[pairs + 1] - times[pairs])) > BEND_RPS
-        if has_bend and fits[near] > POOR_FIT and 35 < abs(scales[near]) < 80:
-            text = f"the gyro reads {abs(scales[near]):.0f} times the turns of the fixes: it is in deg/s, not rad/s"
+        if has_bend and fit > POOR_FIT and 35 < scale < 80:
+            text = f"the gyro reads {scale:.0f} times the turns of the fixes: it is in deg/s, not rad/s"
             self._blame_imu("gyro", time, "wrong-unit", text)
         elif abs(turns).sum() < MUCH_TURN:
             return
-        elif fits[near] > GOOD_FIT and abs(scales[near] / math.radians(1) - 1) < 0.2:
-            text = f"the gyro reads {abs(scales[near]):.3f} times the turns of the fixes: it was put into rad/s twice"
+        elif fit > GOOD_FIT and abs(scale / math.radians(1) - 1) < 0.2:
+            text = f"the gyro reads {scale:.3f} times the turns of the fixes: it was put into rad/s twice"
             self._blame_imu("gyro", time, "wrong-unit", text)
-        elif fits[near] > POOR_FIT and 0.5 < abs(scales[near]) < 2:
+        elif fit > POOR_FIT and 0.5 < scale < 2:
             self.imu_faults -= {"gyro", "clock"}
-            self._gyro_is_sound = fits[near] > GOOD_FIT and abs(turns).sum() > 2 * MUCH_TURN
-        elif fits[best] > GOOD_FIT and abs(scales[best] - 1) < 0.15:
-            apart_s = SHIFTS_S[best] + offset_s
+            self._gyro_is_sound = fit > GOOD_FIT and abs(turns).sum() > 2 * MUCH_TURN
+        else:
+            self._look_at_clock(*fits_at(SHIFTS_S), time, offset_s)
+
+    def _look_at_clock(self, fits: Array, scales: Array, time: float, offset_s: float) -> None:
+        fits = np.where(abs(scales - 1) < 0.15, fits, -1)
+        if fits.max() > GOOD_FIT:
+            apart_s = SHIFTS_S[fits.argmax()] + offset_s
             text = f"the IMU's clock is about {abs(apart_s):.0f} s {'ahead of' if apart_s > 0 else 'behind'} the fixes'"
             self._blame_imu("clock", time, "imu-clock", f"{text}, as their turns show, and must be within 2 s")
 
@@ -155,18 +161,16 @@ def _unit(value: float, units: dict[str, float]) -> str | None:
     return next((name for name, size in units.items() if size / SAME_UNIT < value < size * SAME_UNIT), None)
 
 
-def _fits(imu: Array, starts: Array, ends: Array, turns: Array) -> tuple[Array, Array]:
+def _fits(imu: Array, starts: Array, ends: Array, turns: Array, shifts_s: Array) -> tuple[Array, Array]:
     """For each shift of the clock: the share of these turns that the gyro explains, and its scale against them."""
     down = -imu[:, 1:4].mean(axis=0)
     yaw = np.cumsum(imu[:, 4:] @ down / max(np.linalg.norm(down), 1e-9) * np.gradient(imu[:, 0]))
-    felt = np.subtract(*(np.interp(at + SHIFTS_S[:, None], imu[:, 0], yaw, np.nan, np.nan) for at in (ends, starts)))
+    felt = np.subtract(*(np.interp(at + shifts_s[:, None], imu[:, 0], yaw, np.nan, np.nan) for at in (ends, starts)))
     known, seconds = np.isfinite(felt), ends - starts
     felt, seen = (np.where(known, part / seconds, 0.0) for part in (felt, turns))
     count = known.sum(axis=1, keepdims=True).clip(1)
     felt, seen = ((part - part.sum(axis=1, keepdims=True) / count) * known for part in (felt, seen))  # less the bias
     shared, power = (felt * seen).sum(axis=1), (seen**2).sum(axis=1) + 1e-12
     felt_power = (felt**2).sum(axis=1) + 1e-12
-    fits = shared**2 / (power * felt_power)
-    return np.where(power > 0.6 * np.var(turns / seconds) * len(turns), fits, 0.0), np.sign(shared) * np.sqrt(
-        felt_power / power
-    )
+    fits = np.where(power > 0.6 * np.var(turns / seconds) * len(turns), shared**2 / (power * felt_power), 0.0)
+    return fits, np.sign(shared) * np.sqrt(felt_power / power)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from navfuse.fusion.aids.vibration import LOG_STEP, LOWEST_MPS, SPEEDS
-from navfuse.fusion.vibration.spectrum import CHANNELS, FREQUENCIES_HZ
+from navfuse.fusion.vibration.spectrum import CHANNELS, FREQUENCIES_HZ, transformed
 from navfuse_drivers.samples import Array
 
 CYCLES_PER_M = 0.08 * np.exp(LOG_STEP * np.arange(920))
@@ -71,11 +71,11 @@ class Pattern:
             padded = np.zeros((CHANNELS + 1, _LENGTH), np.float32)
             padded[:-1, : len(CYCLES_PER_M)] = self.shape().T
             padded[-1] = -0.5 * np.einsum("cf,cf->f", padded, padded)
-            self._transform = np.fft.rfft(padded).conj()
+            self._transform = transformed(padded).conj() * _LENGTH**2
             self._stale = 0
         heard = np.zeros((CHANNELS, _LENGTH), np.float32)
         heard[:, _CELLS[: len(spectrum)]] = spectrum.T
-        products = np.fft.rfft(heard)
+        products = transformed(heard)
         products *= self._transform[:-1]
         return np.fft.irfft(np.add.reduce(products) + _of_bins(len(spectrum)) * self._transform[-1]).take(_SHIFTS)
 
@@ -83,4 +83,4 @@ class Pattern:
 @lru_cache(maxsize=4)
 def _of_bins(bins: int) -> np.ndarray:
     """The transform of a spectrum of ones. Its double precision carries over to the fit."""
-    return np.fft.rfft(np.bincount(_CELLS[:bins], minlength=_LENGTH))
+    return transformed(np.bincount(_CELLS[:bins], minlength=_LENGTH))

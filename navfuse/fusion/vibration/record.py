@@ -1,6 +1,7 @@
 """How well the pattern has told the speed under open sky, and so how much to believe it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,6 +27,12 @@ def _bell(sigma_mps: float) -> Array:
 _GUESS = _bell(DOUBT_MPS)
 
 
+@lru_cache(maxsize=2)  # it is asked for at each frame, but changes only with a trial
+def _best_weight(gains: tuple[float, ...]) -> float:
+    odds = np.exp(np.subtract(gains, max(gains)) / 3)
+    return float(CAUTION * np.exp(odds @ np.log(WEIGHTS) / odds.sum()))
+
+
 class TrackRecord:
     """A trial asks how much more likely the true speed becomes, starting from a vague guess."""
 
@@ -39,15 +46,14 @@ class TrackRecord:
     @property
     def weight(self) -> float:
         """0 until it has proved itself."""
-        best = int(self.gains.argmax())
-        if self.gains[best] < CONVINCING or self.mean_gain < LEAST_GAIN or self.recent_gain < -0.2:
+        gains = tuple(self.gains.tolist())
+        if max(gains) < CONVINCING or self.mean_gain < LEAST_GAIN or self.recent_gain < -0.2:
             return 0.0
-        odds = np.exp((self.gains - self.gains[best]) / 3)
-        return float(CAUTION * np.exp(odds @ np.log(WEIGHTS) / odds.sum()))
+        return _best_weight(gains)
 
     @property
     def mean_gain(self) -> float:
-        return float(self.gains.max()) / max(self.trials, 1.0)
+        return float(max(self.gains.tolist())) / max(self.trials, 1.0)
 
     @property
     def has_changed(self) -> bool:

@@ -6,11 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from navfuse.fusion.aids.vibration import FRAME_S
+from navfuse.fusion.kernels.frames import CELLS, GRID_HZ
 from navfuse_drivers.samples import Array
 
-# Samples are dropped into the nearest cell of a fine grid, which serves any rate and any unevenness.
-GRID_HZ, CELLS = 512.0, 2560
 LOWEST_BIN, HIGHEST_BIN = 3, 240
 FREQUENCIES_HZ = np.arange(LOWEST_BIN, HIGHEST_BIN) * GRID_HZ / CELLS
 TREND_BINS = 21  # 4 Hz; what is broader belongs to the road and the suspension
@@ -20,36 +18,23 @@ CHANNELS = 6 + 2 * len(PAIRED[0])
 FLOOR = 0.5  # added to the power over its trend, since the depth of a dip is mostly chance
 PHASE_WEIGHT = 2.5
 FEWEST_BINS = 12
-LONGEST_HOLE_S = 0.25
 
-_GRID_STARTS = CELLS * np.arange(6)[:, None]
 _FIRSTS, _SECONDS = np.array(PAIRED)
 _USUAL_LEVEL = 1.35 * (math.log(FLOOR + 1) + 0.2)
 
 
-def fine_structure(time: Array, readings_v: Array, speeds: Array) -> Array | None:
-    """A row for each of FREQUENCIES_HZ up to half the sampling rate; None if the samples are too few.
+def transformed(rows: Array) -> np.ndarray:
+    """The real Fourier transform over the length. Unscaled, numpy would work in double precision, and take longer."""
+    return np.fft.rfft(rows, norm="forward")
 
-    `speeds` are those at each sample. Time is stretched by them, so that lines stay sharp while the speed changes.
-    """
-    steps, span_s = time[1:] - time[:-1], float(time[-1] - time[0]) if len(time) else 0.0
-    if len(steps) < 2 * FEWEST_BINS or span_s < FRAME_S - LONGEST_HOLE_S or np.count_nonzero(steps > LONGEST_HOLE_S):
-        return None
-    bins = bisect_left(FREQUENCIES_HZ.data, 0.49 * len(steps) / span_s)
+
+def fine_structure(grid: Array, rate_hz: float) -> Array | None:
+    """A row for each of FREQUENCIES_HZ up to half the sampling rate; None if they are too few."""
+    bins = bisect_left(FREQUENCIES_HZ.data, 0.49 * rate_hz)
     if bins < FEWEST_BINS:
         return None
-    offset = (time - (time[0] + time[-1]) / 2) / FRAME_S
-    window, ones = np.cos(np.pi * offset) ** 2, np.ones(len(time))
-    travelled = np.zeros(len(time))
-    np.add.accumulate(steps * speeds[1:], out=travelled[1:])
-    cells = np.rint(travelled * (GRID_HZ * window.dot(ones) / window.dot(speeds))).astype(int) % CELLS
-    readings_v = readings_v - ones.dot(readings_v) / len(time)
-    readings_v -= offset[:, None].dot(offset.dot(readings_v)[None] / offset.dot(offset))
-    grid = np.bincount((cells + _GRID_STARTS).ravel(), (readings_v.T * window).ravel(), 6 * CELLS).reshape(6, CELLS)
-
-    # From here on there is a row for each channel, and single precision is enough.
-    spectra = np.fft.rfft(grid.astype(np.float32))[:, LOWEST_BIN : LOWEST_BIN + bins]
-    power = (spectra * spectra.conj()).real + 1e-14
+    spectra = transformed(grid)[:, LOWEST_BIN : LOWEST_BIN + bins]
+    power = (spectra * spectra.conj()).real + 1e-14 / CELLS**2
     trend = np.exp(np.log(power).dot(_running_mean(bins)))
     levels = 1.35 * np.log(FLOOR + power / trend) - _USUAL_LEVEL  # about 0 for noise, with a variance of 1
     phases = spectra * (power + 1.5 * trend) ** -0.5

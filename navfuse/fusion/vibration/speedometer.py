@@ -5,21 +5,19 @@ To the filter it is one more sensor: each frame is worked out once, and a rewind
 
 import math
 from collections import deque
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from navfuse.fusion.aids.vibration import FRAME_COLUMNS, FRAME_S, LOWEST_MPS, recent_speeds
+from navfuse.fusion.aids.vibration import FRAME_COLUMNS, FRAME_S
 from navfuse.fusion.ekf.core import is_coasting
 from navfuse.fusion.ekf.error_state import VELOCITY
 from navfuse.fusion.inputs.buffers import KEEP_S, Buffer
-from navfuse.fusion.kernels.rows import mounting
+from navfuse.fusion.kernels.frames import grid_frame, new_grid
 from navfuse.fusion.kernels.state import State
 from navfuse.fusion.vibration.pattern import Pattern
 from navfuse.fusion.vibration.record import TrackRecord
 from navfuse.fusion.vibration.spectrum import CHANNELS, FREQUENCIES_HZ, fine_structure
-from navfuse.ins.rotations import to_matrix
 from navfuse_drivers.samples import Array
 
 EVERY_S = 0.9
@@ -39,15 +37,9 @@ class _Lesson(NamedTuple):
     sigma_mps: float
 
 
-@lru_cache(maxsize=8)
-def _window(count: int) -> Array:
-    """Weights that add up to 1."""
-    return np.hanning(count) / np.hanning(count).sum()
-
-
 class Speedometer:
     def __init__(self, imu: Buffer) -> None:
-        self._imu = imu
+        self._imu, self._grid = imu, new_grid()
         self.frames = Buffer(FRAME_COLUMNS)
         self._due = -math.inf
         self.pattern, self.record = Pattern(), TrackRecord()
@@ -73,16 +65,11 @@ class Speedometer:
             self._learn(self._lessons.popleft())
         if not state.rolls or state.standstill.still_s or state.filled_time > time - FRAME_S:
             return
-        ages_s, speeds = recent_speeds(state)
         sigma_mps = math.sqrt(abs(sum(state.covariance.diagonal()[VELOCITY : VELOCITY + 2].tolist())) / 2)
         # No record is kept at a crawl, so only a clear pattern may say that the car has left one.
         reach_mps = 3 * sigma_mps if coasts and self.record.mean_gain > CLEAR_GAIN else 0.0
-        if not LISTENING_MPS < sum(speeds.tolist()) / len(speeds) + reach_mps < math.inf:
-            return
-        samples = self._imu.between(time - FRAME_S, time)
-        speeds = np.interp(time - samples[:, 0], ages_s, speeds)
-        readings_v = (samples[:, 1:].reshape(-1, 3) @ to_matrix(mounting(state)).T).reshape(-1, 6)
-        spectrum = fine_structure(samples[:, 0], readings_v, np.maximum(speeds, LOWEST_MPS))
+        rate_hz, speed_mps = grid_frame(state, self._imu.rows, LISTENING_MPS - reach_mps, self._grid)
+        spectrum = fine_structure(self._grid, rate_hz)
         if spectrum is None:
             return
         body = self.body[: len(spectrum)]
@@ -90,11 +77,7 @@ class Speedometer:
         fit = self.pattern.fit(spectrum)
         if weight := self.record.weight:
             self.frames.append(np.concatenate([[time], weight * fit])[None], time - KEEP_S)
-        if (
-            not coasts
-            and sigma_mps < KNOWN_MPS
-            and (speed_mps := float(_window(len(speeds)).dot(speeds))) > LEARNING_MPS
-        ):
+        if not coasts and sigma_mps < KNOWN_MPS and speed_mps > LEARNING_MPS:
             self._lessons.append(_Lesson(time, spectrum, fit, speed_mps, sigma_mps))
             self.body_frames = min(self.body_frames + 1, BODY_FRAMES)
             body += spectrum / (self.body_frames + 3)

@@ -68,7 +68,7 @@ class Matcher:
         shifts = np.arange(-REACH_S, REACH_S + 0.01, FINE_STEP_S)
         for _ in range(4):
             pieces = self._pieces_under(clock)
-            scores = np.array([_score(self._compare(clock, pieces, shift)) for shift in shifts])
+            scores = _score(self._compare(clock, pieces, shifts[:, None, None]))
             times, found, weights = _peaks(self._time[pieces].mean(axis=1), shifts, scores)
             if not len(times):
                 break
@@ -114,7 +114,7 @@ class Matcher:
     def _means(self, clock: Clock, utc: Array) -> list[Signal]:
         return self._felt.means(clock.own(utc - WINDOW_S / 2), clock.own(utc + WINDOW_S / 2))
 
-    def _compare(self, clock: Clock, pieces: Signal, shift_s: float) -> list[tuple[Signal, Array]]:
+    def _compare(self, clock: Clock, pieces: Signal, shift_s: float | Array) -> list[tuple[Signal, Array]]:
         signals = self._means(clock, self._time[pieces] + shift_s)
         return [
             _correlation(lambda felt, seen: np.sum(felt * seen, axis=-1), signal, channel, pieces)
