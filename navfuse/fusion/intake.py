@@ -140,7 +140,7 @@ class Intake:
             for run in self._screens[HEADING.name](row, seen.time):
                 self._take_aid(HEADING.name, run, self._modes.offset_s)
         entry = Entry(fix, seen)
-        self._mistakes.look_at_fix(entry, self._modes.offset_s)
+        self._mistakes.look_at_fix(entry, self._modes.offset_s, self._modes.untroubled_s)
         self._modes.trust_imu(not self._mistakes.imu_faults)
         self._modes.on_fix(entry)
 

@@ -65,6 +65,11 @@ class Modes:
         self._started_at = -math.inf
         self._second_opinion = SecondOpinion(config, log, self.sensors.imu)
 
+    @property
+    def untroubled_s(self) -> float:
+        """For how long the INS has run, if it has needed no mending lately; else 0."""
+        return self.imu_time - self._started_at if self._supervisor and not self._supervisor.doubts else 0.0
+
     def on_imu(self) -> None:
         imu = self.sensors.imu
         end = float(imu.rows[-1, 0])

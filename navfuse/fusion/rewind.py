@@ -29,6 +29,7 @@ from navfuse.fusion.kernels.steps import AT_GAP, PAUSED, advance, aid_rows
 from navfuse.fusion.kernels.tape import NO_TAPE
 from navfuse.fusion.measurements.update import fuse_next, next_due
 from navfuse.fusion.smoothing.backward_pass import StepHistory
+from navfuse.ins.vectors import X, Y
 from navfuse_drivers.samples import Array, Vector
 
 Correct: TypeAlias = Callable[[State, Observation, bool], tuple[Vector, float, float]]
@@ -241,7 +242,7 @@ class RewindingFilter:
 
     def _look(self) -> None:
         state = self.state
-        self.time, self.offset_s = float(state.time), float(state.values[CLOCK_OFFSET])
+        self.time, self.offset_s = float(state.time), state.values.item(CLOCK_OFFSET)
         self._step_ended = self.time - float(state.step_s)
 
     def _next_due(self) -> float:
@@ -274,7 +275,7 @@ class RewindingFilter:
             corrects = entry.seen.time <= self.corrects_until
             position, velocity = state.receiver.position, state.receiver.velocity
             fix_time, cost = state.fix_time, position.cost + velocity.cost
-            north, east = (state.receiver.last_sigma_m * state.values[GPS_ERROR : GPS_ERROR + 2]).tolist()
+            north, east = (state.receiver.last_sigma_m * state.values.item(GPS_ERROR + axis) for axis in (X, Y))
             innovation_n, position_ratio, velocity_ratio = self._update(state, entry.seen, corrects)
             if not corrects:
                 state.fix_time = fix_time

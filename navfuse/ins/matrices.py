@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from navfuse.ins.compiled import loops_of
+from navfuse.ins.compiled import inner, loops_of
 from navfuse_drivers.samples import Array
 
 
@@ -66,6 +66,21 @@ def transform(covariance: Array, change: Array, noise: Array) -> None:
     covariance[count:, :count] = covariance[:count, count:].T
 
 
+@inner
+def _new_places(matrix: Array) -> np.ndarray:
+    return np.zeros(matrix.shape[1], np.uint64)  # unsigned, or each use would test for an index from the end
+
+
+@inner
+def _find_nonzeros(matrix: Array, row: int, places: np.ndarray) -> int:
+    """Writes their columns, and returns their count."""
+    count = 0
+    for column in range(len(places)):
+        places[count] = column
+        count += matrix[row, column] != 0
+    return count
+
+
 @loops_of(copy_into)
 def _copy_into(target: Array, source: Array) -> None:
     for index in range(len(source)):
@@ -107,14 +122,15 @@ def _transposed(matrix: Array) -> Array:
     return turned
 
 
-@loops_of(symmetric_product, any_order=True)
+@loops_of(symmetric_product)
 def _symmetric_product(left: Array, right: Array) -> Array:
-    total = np.zeros((len(left), len(left)))
+    total, used = np.zeros((len(left), len(left))), _new_places(left)
     for row in range(len(left)):
+        count = _find_nonzeros(left, row, used)
         for column in range(row + 1):
             term = 0.0
-            for index in range(left.shape[1]):
-                term += left[row, index] * right[column, index]
+            for index in range(count):
+                term += left[row, used[index]] * right[column, used[index]]
             total[row, column] = total[column, row] = term
     return total
 
@@ -127,12 +143,9 @@ def _add_scaled(target: Array, vector: Array, factor: float) -> None:
 
 @loops_of(add_product)
 def _add_product(target: Array, left: Array, right: Array) -> None:
-    used = np.zeros(len(right) + 1, np.uint64)  # unsigned, or each use would test for an index from the end
+    used = _new_places(left)
     for row in range(len(left)):
-        count = 0
-        for middle in range(len(right)):
-            used[count] = middle
-            count += left[row, middle] != 0
+        count = _find_nonzeros(left, row, used)
         for first in range(count % 4):
             factor, a = left[row, used[first]], used[first]
             for column in range(right.shape[1]):

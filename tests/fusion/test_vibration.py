@@ -10,9 +10,9 @@ import pytest
 from scipy.stats import norm
 
 from navfuse import GnssFix, ImuSample, InputError, Navigator
-from navfuse.fusion.aids.vibration import SPEEDS_MPS, _moments
+from navfuse.fusion.aids.vibration import LOG_STEP, SPEEDS_MPS, _moments
 from navfuse.fusion.kernels.frames import new_grid, put_on_grid
-from navfuse.fusion.vibration.pattern import Pattern
+from navfuse.fusion.vibration.pattern import CYCLES_PER_M, Pattern
 from navfuse.fusion.vibration.saved import to_plain
 from navfuse.fusion.vibration.spectrum import FREQUENCIES_HZ, fine_structure
 from tests.fusion.drives import BLOCK, PULL_AWAY, drive, fuse, items, leg, table
@@ -136,6 +136,17 @@ def test_a_tone_in_cycles_a_metre_is_found_at_any_rate_while_the_car_speeds_up(r
         pattern.learn(spectrum(speed, rng.uniform(-1, 1)), speed)
     assert SPEEDS_MPS[pattern.fit(spectrum(7.0, 1.5)).argmax()] == pytest.approx(7.0, abs=0.25)
     assert FREQUENCIES_HZ[len(spectrum(7.0, 0)) - 1] < rate / 2
+
+
+def test_the_fit_by_transforms_is_the_plain_sum_at_every_speed_and_rate():
+    rng, pattern = np.random.default_rng(1), Pattern()
+    pattern.sums, pattern.counts = 50 * rng.normal(size=pattern.sums.shape), pattern.counts + 50
+    for bins in (len(FREQUENCIES_HZ), 60):
+        spectrum = rng.normal(size=(bins, pattern.sums.shape[1]))
+        cells = np.rint(np.log(FREQUENCIES_HZ[:bins] / SPEEDS_MPS[:, None] / CYCLES_PER_M[0]) / LOG_STEP).astype(int)
+        expected = pattern.shape().take(cells, 0, mode="clip") * ((cells >= 0) & (cells < len(CYCLES_PER_M)))[..., None]
+        plain = np.sum(expected * (spectrum - expected / 2), axis=(1, 2))
+        np.testing.assert_allclose(pattern.fit(spectrum), plain, atol=0.01)
 
 
 def test_a_frame_with_a_hole_is_not_heard():

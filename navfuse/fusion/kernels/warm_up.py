@@ -32,7 +32,7 @@ def warm_up() -> None:
         return
     import numba
 
-    state, samples = cast(Any, blank(State)).base, Sensors().imu.rows
+    state, samples = cast(Any, blank(State)).as_array, Sensors().imu.rows
     for kernel, arguments in (
         (advance, (state, samples, (samples,) * 5, 0.0, np.empty((0, rows.COLUMNS)), NO_TAPE)),
         (correct, (state, observe(GnssFix(0.0, 0.0, 0.0), 0.0), True)),

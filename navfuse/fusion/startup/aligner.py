@@ -40,8 +40,8 @@ class Found:
 
 
 class Aligner:
-    def __init__(self, imu: Buffer, since: float = -math.inf) -> None:
-        self._imu, self._since = imu, since
+    def __init__(self, imu: Buffer, since: float = -math.inf, least_wait_s: float = 0.9) -> None:
+        self._imu, self._since, self._least_wait_s = imu, since, least_wait_s
         self._next_try = -math.inf
         self._moving_s = 0.0
 
@@ -54,7 +54,7 @@ class Aligner:
         """Uses no sample after `now`. The clock offset is searched around `offset_s`, then that plus each other."""
         if not self.is_ready(now) or not entries:
             return None
-        wait_s = min(LONGEST_WAIT_S, max(0.9, self._moving_s / 30))
+        wait_s = min(LONGEST_WAIT_S, max(self._least_wait_s, self._moving_s / 30))
         self._next_try = now + wait_s
         velocities = velocities_of(entries) if _has_moved(entries) else np.empty(0)
         if len(velocities) < 2 or np.ptp(velocities[:, 2:4], axis=0).max() < _moving_mps(entries[-1]):

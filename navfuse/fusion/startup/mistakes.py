@@ -25,6 +25,7 @@ TURNING_MPS, PARKED_MPS = 2.0, 0.3
 SOME_TURN, MUCH_TURN = math.radians(30), math.radians(100)
 BEND_RPS = math.radians(4)
 GOOD_FIT, POOR_FIT = 0.9, 0.5  # the share of the turns that the gyro explains
+PROVEN_S = 90.0  # no INS keeps up with the fixes for so long in the wrong unit or on the wrong clock
 HPA_BELOW = 1200.0
 UNUSABLE_TO_WARN = 5
 
@@ -61,7 +62,7 @@ class Mistakes:
         text = f"the acceleration reads {force:.3g} where gravity is {GRAVITY}: {cause}"
         self._blame_imu("accel", time - offset_s, "wrong-unit", text)
 
-    def look_at_fix(self, entry: Entry, offset_s: float) -> None:
+    def look_at_fix(self, entry: Entry, offset_s: float, untroubled_s: float) -> None:
         self._unusable, time, entries = 0, entry.seen.time, self._entries
         if entries and time - entries[-1].seen.time < FIX_SPACING_S:
             return
@@ -74,7 +75,7 @@ class Mistakes:
         self._look_at_baro(time, entry.seen.position[2])
         if not self._wheel_is_sound and len(self._sensors.wheel.rows):
             self._look_at_wheel(time, offset_s)
-        if not self._gyro_is_sound and len(self._sensors.imu.rows):
+        if not self._gyro_is_sound and untroubled_s < PROVEN_S and len(self._sensors.imu.rows):
             self._look_at_rest(time, offset_s)
             self._look_at_turns(time, offset_s)
 

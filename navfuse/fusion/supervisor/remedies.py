@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from operator import attrgetter
 
 import numpy as np
 
@@ -23,7 +22,7 @@ TELLING_MPS = 2.0
 
 
 def status_of(state: State, aid: str) -> AidStatus:
-    return attrgetter(aid)(state).status
+    return getattr(state, aid).status
 
 
 def switch(aid: str, aside: bool) -> Remedy:

@@ -26,6 +26,7 @@ TELLING_TURN = math.radians(70)  # on a straight line everything moves like a ca
 OTHER_MOUNTING, OTHER_ATTITUDE, OTHER_OFFSET_S = math.radians(15), math.radians(15), 0.7
 REST_S = 30.0  # after a second opinion, before the next
 CHECKS_S = (6.0, 12.0, 24.0, 48.0)  # a first alignment is checked after these waits, until a turn has borne it out
+CHECK_RETRY_S = 2.9  # where the motion does not allow one yet
 FRESH_S = 12.0
 RETRY_S = 240.0
 POOR_VELOCITY = 12.0  # a misfit
@@ -68,7 +69,7 @@ class SecondOpinion:
         if self._aligner is None and time >= self._rest_until:
             if self._checks:  # each leaves out more of the oldest past, which may be what spoilt the first
                 self._since = max(self._since, min(self._since + FRESH_S, state.time - 2 * FRESH_S))
-                self._aligner = Aligner(self._imu, since=self._since)
+                self._aligner = Aligner(self._imu, since=self._since, least_wait_s=CHECK_RETRY_S)
             elif doubts or state.receiver.velocity.misfit > POOR_VELOCITY:
                 self._aligner = Aligner(self._imu, since=state.time)
             elif self._wants_car and not state.rolls and time > self._retry_at:

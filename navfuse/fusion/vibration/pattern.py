@@ -18,10 +18,10 @@ CYCLES_PER_M = 0.08 * np.exp(LOG_STEP * np.arange(920))
 PRIOR_FRAMES = 15.0  # of nothing, with which each cell starts
 CHANCE = 4.0  # a mean whose square is this many times its own variance is halved
 MEMORY_FRAMES = 1200.0
-REFRESH_FRAMES = 4
+REFRESH_FRAMES, REFRESH_SHARE = 4, 0.04  # of those that it has learnt; after so many new ones it is transformed again
 PLOTTED = {"heave": 2, "pitch": 4, "roll": 3}
 
-_LENGTH = 2048
+_LENGTH = 1536  # the shortest quick one with which no shift wraps the pattern round into the spectrum
 _CELLS = np.rint(np.log(FREQUENCIES_HZ / FREQUENCIES_HZ[0]) / LOG_STEP).astype(int)
 _FIRST_SHIFT = math.log(LOWEST_MPS * CYCLES_PER_M[0] / FREQUENCIES_HZ[0]) / LOG_STEP
 _SHIFTS = (round(_FIRST_SHIFT) + np.arange(SPEEDS)) % _LENGTH
@@ -33,7 +33,8 @@ class Pattern:
         self.sums = np.zeros((len(CYCLES_PER_M), CHANNELS))
         self.counts = np.zeros(len(CYCLES_PER_M))
         self._transform: np.ndarray | None = None
-        self._stale = 0
+        self._stale, self._fresh_frames = 0, 0.0
+        self._heard, self._bins = np.zeros((CHANNELS, _LENGTH), np.float32), 0
 
     def shape(self) -> Array:
         """The mean spectrum, less what may be chance."""
@@ -63,19 +64,20 @@ class Pattern:
     def fade(self, kept: float) -> None:
         self.sums *= kept
         self.counts *= kept
-        self._stale += 1
+        self._transform = None
 
     def fit(self, spectrum: Array) -> Array:
         """At each speed, the log-likelihood of the pattern over none, if every number of the spectrum were its own."""
-        if self._transform is None or self._stale >= REFRESH_FRAMES:
+        if self._transform is None or self._stale >= self._fresh_frames:
             padded = np.zeros((CHANNELS + 1, _LENGTH), np.float32)
             padded[:-1, : len(CYCLES_PER_M)] = self.shape().T
             padded[-1] = -0.5 * np.einsum("cf,cf->f", padded, padded)
             self._transform = transformed(padded).conj() * _LENGTH**2
-            self._stale = 0
-        heard = np.zeros((CHANNELS, _LENGTH), np.float32)
-        heard[:, _CELLS[: len(spectrum)]] = spectrum.T
-        products = transformed(heard)
+            self._stale, self._fresh_frames = 0, max(REFRESH_FRAMES, REFRESH_SHARE * self.counts.max())
+        if len(spectrum) < self._bins:
+            self._heard[:] = 0.0
+        self._heard[:, _CELLS[: len(spectrum)]], self._bins = spectrum.T, len(spectrum)
+        products = transformed(self._heard)
         products *= self._transform[:-1]
         return np.fft.irfft(np.add.reduce(products) + _of_bins(len(spectrum)) * self._transform[-1]).take(_SHIFTS)
 

@@ -23,7 +23,7 @@ _FIRSTS, _SECONDS = np.array(PAIRED)
 _USUAL_LEVEL = 1.35 * (math.log(FLOOR + 1) + 0.2)
 
 
-def transformed(rows: Array) -> np.ndarray:
+def transformed(rows: np.ndarray) -> np.ndarray:
     """The real Fourier transform over the length. Unscaled, numpy would work in double precision, and take longer."""
     return np.fft.rfft(rows, norm="forward")
 
