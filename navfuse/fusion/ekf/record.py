@@ -73,7 +73,7 @@ class _View:
 
     @cached_property
     def as_array(self) -> np.ndarray:
-        return np.ndarray(1, self.layout, self.memory, self.start)
+        return np.frombuffer(self.memory, self.layout, 1, self.start)
 
 
 @cache
@@ -97,7 +97,7 @@ def _field(kind: np.dtype[Any], start: int) -> object:
         view = _view_of(kind, start)
         return cached_property(lambda record: view(record.memory))
     if kind.shape:
-        return cached_property(lambda record: np.ndarray(kind.shape, float, record.memory, start))
+        return cached_property(lambda record: np.ndarray(kind.shape, float, record.memory.obj, start))
     if kind.kind == "f":
         return property(lambda record: record.memory[index])
     unpack = Struct(kind.char).unpack_from
