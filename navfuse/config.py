@@ -31,9 +31,9 @@ class Config:
     filter: str = _choice(("ekf", "kf", "ins"), "the full filter, the classic linear one, or no correction")
     vibration_speed: str = _choice(("on", "off"), "whether a car's speed is read from its vibration")
     rate: float = _number(10.0, "Hz", 0.01, 1000, "rows per second")
-    baseline_yaw: float = _number(0.0, "deg", -360, 360, "of the line of two antennas, clockwise from forward")
+    baseline_yaw: float = _number(0.0, "deg", -360, 360, "from the first antenna to the second, clockwise from forward")
 
-    antenna: tuple[float, ...] = _number(UNSTATED, "m", -100, 100, "from the IMU to the GPS antenna; zeros: find it")
+    antenna: tuple[float, ...] = _number(UNSTATED, "m", -100, 100, "from the IMU to the GPS antenna; found if all 0")
     output_point: tuple[float, ...] = _number(
         UNSTATED, "m", -100, 100, "from the antenna to the point that the track follows"
     )
@@ -44,11 +44,13 @@ class Config:
     accel_bias_walk: float = _number(0.002, "m/s2/rts", 0, 0.1, "how fast the accelerometer bias wanders")
 
     accel_offset: tuple[float, ...] = _number((0.0,) * 3, "m/s2", -5, 5, "subtracted from each reading")
-    accel_matrix: tuple[float, ...] = _number(IDENTITY, "", -2, 2, "then multiplies it; 3 x 3, row by row")
+    accel_matrix: tuple[float, ...] = _number(IDENTITY, "", -2, 2, "applied after the offset; 3 x 3, by rows")
     gyro_offset: tuple[float, ...] = _number((0.0,) * 3, "deg/s", -50, 50, "subtracted from each reading")
-    gyro_matrix: tuple[float, ...] = _number(IDENTITY, "", -2, 2, "then multiplies it; 3 x 3, row by row")
+    gyro_matrix: tuple[float, ...] = _number(IDENTITY, "", -2, 2, "applied after the offset; 3 x 3, by rows")
     mag_offset: tuple[float, ...] = _number((0.0,) * 3, "uT", -5000, 5000, "hard iron, subtracted from each reading")
-    mag_matrix: tuple[float, ...] = _number(IDENTITY, "", -10, 10, "soft iron, then multiplies it; 3 x 3, row by row")
+    mag_matrix: tuple[float, ...] = _number(
+        IDENTITY, "", -10, 10, "soft iron, applied after the offset; 3 x 3, by rows"
+    )
 
     def __post_init__(self) -> None:
         for spec in fields(self):

@@ -17,4 +17,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(f"this needs {module}: install navfuse with its extra [{extra}]") from error
+        how = f'in its clone, run: pip install -e ".[{extra}]"'
+        raise InputError(f"this needs {module}: install navfuse with its extra [{extra}]; {how}") from error

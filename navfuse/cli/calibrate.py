@@ -27,7 +27,7 @@ def calibrate(
     assume: Assume = None,
     imu_protocol: ImuProtocol = None,
 ) -> None:
-    """Measure an IMU's noise, offsets and scales, and the iron around a compass.
+    """Measure the noise and errors of an IMU or a compass.
 
     It finds whatever the logs can show: the Allan deviation from a long rest, the accelerometer from six
     positions. navfuse also works without it.

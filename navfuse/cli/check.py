@@ -34,7 +34,7 @@ def check(
         float, typer.Option("--seconds", metavar="S", min=1, max=3600, help="How long to listen to live ports.")
     ] = 10,
 ) -> None:
-    """Say what is wrong with logs, a recording or live ports, and what to do.
+    """Say what is wrong with logs or live ports, and what to do.
 
     Exits 1 if the data would give a wrong track.
 

@@ -24,7 +24,9 @@ def convert(
     gps_protocol: GpsProtocol = None,
     imu_protocol: ImuProtocol = None,
 ) -> None:
-    """Write the fixes or the IMU samples of a log as a clean file in SI units, not filtered.
+    """Write one sensor of a log as a clean file in SI units.
+
+    Nothing is filtered.
 
     Example: navfuse convert receiver.ubx -o fixes.csv
     """

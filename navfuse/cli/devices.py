@@ -8,7 +8,7 @@ import typer
 
 def devices(
     ports: Annotated[
-        list[str] | None, typer.Argument(metavar="[PORT]...", help="Look at these in place of every serial port.")
+        list[str] | None, typer.Argument(metavar="PORT", help="Look at these in place of every serial port.")
     ] = None,
 ) -> None:
     """List the ports, and what speaks on each. It sends nothing to a serial port.

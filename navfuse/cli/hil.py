@@ -23,7 +23,9 @@ def hil(
     command: Annotated[list[str] | None, typer.Argument(metavar="-- COMMAND", help=COMMAND_HELP)] = None,
     scenario: Annotated[str | None, _option("SCENARIO", SCENARIO_HELP, "--scenario")] = None,
     seed: Seed = 0,
-    drive: Annotated[Path | None, _option("DIR", "Or play a folder with gps.nmea, imu.csv and truth.csv.")] = None,
+    drive: Annotated[
+        Path | None, _option("DIR", "Play this folder of gps.nmea, imu.csv and truth.csv instead.")
+    ] = None,
     outage: Annotated[list[str] | None, _option("START:LENGTH", "Withhold a drive's fixes. May be repeated.")] = None,
     span: Annotated[str | None, _option("START:LENGTH", "Play only these seconds of a drive.")] = None,
     limit: Annotated[list[str] | None, _option("KEY=VALUE", "Change a limit, as course=10. May be repeated.")] = None,
@@ -32,9 +34,9 @@ def hil(
     out_port: Annotated[str | None, _option("PORT", "Where its NMEA comes in.  [default: the GPS port]")] = None,
     gps_protocol: Annotated[str, _option("NAME", "nmea or ubx.")] = "nmea",
     imu_protocol: Annotated[str, _option("NAME", IMU_PROTOCOLS)] = "text",
-    gps_baud: Annotated[int, _option("BAUD", "Of the GPS line.")] = 115200,
-    imu_baud: Annotated[int, _option("BAUD", "Of the IMU line.")] = 115200,
-    out_baud: Annotated[int, _option("BAUD", "Of an output port that is neither of those.")] = 115200,
+    gps_baud: Annotated[int, _option("BAUD", "The rate of the GPS line.")] = 115200,
+    imu_baud: Annotated[int, _option("BAUD", "The rate of the IMU line.")] = 115200,
+    out_baud: Annotated[int, _option("BAUD", "The rate of an output port of its own.")] = 115200,
     wait: Annotated[float, _option("SECONDS", "The longest wait for the device's first position.")] = 90,
     junit: Annotated[Path | None, _option("FILE.xml", "Also write the result as JUnit XML.")] = None,
     keep: Annotated[Path | None, _option("DIR", "Save the bytes both ways, the truth and a report here.")] = None,
@@ -43,9 +45,11 @@ def hil(
     obd_port: Annotated[str | None, _option("PORT", "A real port on which the rig answers as an ELM327.")] = None,
     mag_port: Annotated[str | None, _option("PORT", "A real port for the compass.")] = None,
     baro_port: Annotated[str | None, _option("PORT", "A real port for the barometer.")] = None,
-    aid_baud: Annotated[int, _option("BAUD", "Of the wheel's, the compass's and the barometer's lines.")] = 115200,
+    aid_baud: Annotated[int, _option("BAUD", "The rate of the wheel, compass and barometer lines.")] = 115200,
 ) -> None:
-    """Test a navigator over its serial ports: exit 0 if it keeps the limits, else 1.
+    """Test a navigator over its serial ports.
+
+    Exits 1 if it does not keep the limits.
 
     Example: navfuse hil --scenario short-tunnel -- navfuse run --gps {gps} --imu {imu} --nmea-out {out}
     """

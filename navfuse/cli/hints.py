@@ -10,6 +10,6 @@ Assume = Annotated[
         "--assume",
         metavar="KEY=VALUE",
         help="Settle what a file leaves ambiguous, such as gyro=deg/s; a refusal names the one it needs. "
-        "Keys: accel, gyro, wheel, time, rate, offset, columns, gps-columns, dates.",
+        "Keys: accel, accel-sign, gyro, wheel, time, rate, offset, zone, dates, columns, gps-columns, use.",
     ),
 ]

@@ -12,7 +12,7 @@ Gps = Annotated[str | None, typer.Option("--gps", metavar="SOURCE", help="Where 
 Imu = Annotated[str | None, typer.Option("--imu", metavar="SOURCE", help="Where the IMU samples come from.")]
 Wheel = Annotated[
     str | None,
-    typer.Option("--wheel", metavar="SOURCE", help="Where the wheel speed comes from; obd:PORT asks an ELM327."),
+    typer.Option("--wheel", metavar="SOURCE", help="Where the wheel speed comes from. Live, obd:PORT asks an ELM327."),
 ]
 Mag = Annotated[str | None, typer.Option("--mag", metavar="SOURCE", help="Where the compass readings come from.")]
 Baro = Annotated[str | None, typer.Option("--baro", metavar="SOURCE", help="Where the air's pressure comes from.")]

@@ -24,9 +24,11 @@ from navfuse.cli.options import (
 )
 
 Recording = Annotated[
-    str | None, typer.Argument(metavar="RECORDING", help="A file from `run --record`, in place of log files.")
+    str | None, typer.Argument(metavar="RECORDING", help="A file from `run --record`, or one log with fixes and IMU.")
 ]
-Smooth = Annotated[bool, typer.Option("--smooth", help="Use later data too: closes each tunnel from both ends.")]
+Smooth = Annotated[
+    bool, typer.Option("--smooth", help="Use later data too, so that the fixes after a tunnel correct it.")
+]
 
 
 def replay(

@@ -21,6 +21,7 @@ from navfuse.logs.log import CONTENTS, UNTIMED_HZ, Context, Kind, Log
 from navfuse.logs.opening import open_log
 from navfuse.logs.units.sensors import find_scaling
 from navfuse.logs.units.signs import put_right
+from navfuse_drivers.column_names import find_columns
 from navfuse_drivers.errors import InputError
 from navfuse_drivers.kinds import AIDS, KINDS
 from navfuse_drivers.samples import Array, Block, GnssFix
@@ -67,6 +68,8 @@ def open_drive(gps: Location, imu: Location = None, *, hints: Hints | None = Non
     imu = imu or (gps if "imu" in context.hints.protocols else None)
     named = {"fixes": gps, "imu": imu, **aids}
     given = {role: path for role in FLAGS if (path := named.get(role))}
+    if imu or "ax" in find_columns(context.hints.columns or ()):
+        context.without_imu = {role for role, path in given.items() if str(path) != str(imu or gps)}
     logs: dict[str, Log] = {}
     for role, path in given.items():
         # A pipe can be opened only once, and a known writer's log need not be decoded twice.

@@ -30,6 +30,7 @@ class Context:
     near: float | None = None  # a Unix time in the drive, which settles day/month against month/day
     with_estimates: bool = False  # to judge a track: what a receiver only estimated, or held, counts as a fix
     config: Config | None = None  # of the filter, once the drive is being read; it may turn the IMU's axes
+    without_imu: set[str] = field(default_factory=set)  # the roles of files that `--assume columns` is not about
     counters: dict[str, float] = field(default_factory=dict)  # the IMU's clock: its column's name and its unit
 
     def note(self, text: str) -> None:

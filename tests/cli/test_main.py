@@ -6,11 +6,14 @@ import shlex
 import subprocess
 import sys
 from importlib.metadata import version
+from typing import get_args
 
 import pytest
 import typer.main
 
+from navfuse.cli.hints import Assume
 from navfuse.cli.main import COMMANDS, build_app
+from navfuse.logs import hints
 from tests.cli.invoke import invoke
 from tests.support import ROOT, navfuse
 
@@ -74,3 +77,8 @@ def test_a_file_name_cannot_drive_the_terminal():
     done = invoke("check", "--gps", "no\x1b[2Jfile")
     assert done.code == 2
     assert "no\ufffd[2Jfile" in done.err
+
+
+def test_the_help_names_every_key_of_assume():
+    listed = get_args(Assume)[1].help.partition("Keys: ")[2].rstrip(".").split(", ")
+    assert sorted(listed) == sorted(hints._KEYS)

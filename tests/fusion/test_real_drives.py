@@ -42,6 +42,17 @@ def test_boulder_turned_shifted_and_biased(seed):
     assert not warnings
 
 
+@pytest.mark.parametrize(("name", "most_m"), [("boulder", 8), ("autobahn", 100)], ids=["rigid", "flexing"])
+def test_the_cars_constraint_alone_neither_slows_it_nor_speeds_it_up(name, most_m):
+    fixes, imu, truth = load(name)
+    worst = []
+    for start in fixes[0].time + np.arange(160, 480, 45):
+        before = [fix for fix in fixes if fix.time < start]
+        rows, _, _ = fuse(before, imu[imu[:, 0] < start + 61], vibration_speed="off")
+        worst.append(worst_m(rows, truth, start))
+    assert np.sqrt(np.mean(np.square(worst))) < most_m
+
+
 @pytest.mark.parametrize(
     ("fault", "settle_s"), [("multipath", 0), ("repeats", 0), ("gap", 36), ("start", 60), ("knock", 120)]
 )

@@ -15,6 +15,8 @@ from navfuse.fusion.kernels.frames import new_grid, put_on_grid
 from navfuse.fusion.vibration.pattern import CYCLES_PER_M, Pattern
 from navfuse.fusion.vibration.saved import to_plain
 from navfuse.fusion.vibration.spectrum import FREQUENCIES_HZ, fine_structure
+from navfuse.sim.drive import simulate
+from navfuse.sim.scenario import load_scenario
 from tests.fusion.drives import BLOCK, PULL_AWAY, drive, fuse, items, leg, table
 
 VERSION_2 = Path(__file__).parent / "data" / "state-2.json"
@@ -45,6 +47,11 @@ def test_it_holds_the_speed_in_a_straight_tunnel(trip, felt):
     assert along_error(felt) < min(15, along_error(off) / 4)
     assert np.all(felt.errors(140) < 2.5 * felt.drms(140))
     assert (felt.status.coasting.feels_speed, off.status.coasting.feels_speed) == (True, False)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_an_engines_steady_tone_is_not_taken_for_the_speed(seed):
+    assert not fuse(simulate(load_scenario("city"), seed)).status.coasting.feels_speed
 
 
 def test_the_pattern_has_the_wheels_line(felt):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from navfuse.logs.drive import open_drive
+from navfuse.logs.hints import parse_hints
 from navfuse_drivers.errors import InputError
 from tests.logs.files import DEGREE, HEADER, G, read, table
 
@@ -126,3 +128,18 @@ def test_columns_that_cannot_be_told_apart_are_named_by_a_flag(files):
     files.assert_same(
         files.read("", files.time, files.imu[:, [1, 4, 2, 5, 3, 6]], assume=["columns=t,ax,gx,ay,gy,az,gz"]).imu
     )
+
+
+@pytest.mark.parametrize("width", [4, 7], ids=["narrower", "as wide"])
+def test_names_for_the_imus_columns_leave_the_other_tables_alone(city, tmp_path, width):
+    drive, _ = city
+    fixes = [(fix.time, fix.lat, fix.lon, fix.alt, fix.speed, fix.course or 0, 1)[:width] for fix in drive.fixes]
+    header = ",".join(["time", "lat", "lon", "alt", "speed", "course", "hdop"][:width])
+    wheel = [(fix.time, fix.speed) for fix in drive.fixes]
+    for name, rows, names in (("gps", fixes, header), ("imu", drive.imu, ""), ("wheel", wheel, "time,speed")):
+        np.savetxt(tmp_path / f"{name}.csv", rows, "%.8f", ",", header=names, comments="")
+    hints = parse_hints(["columns=time,ax,ay,az,gx,gy,gz"])
+    read = open_drive(tmp_path / "gps.csv", tmp_path / "imu.csv", wheel=tmp_path / "wheel.csv", hints=hints)
+    assert [fix.lat for fix in read.fixes] == pytest.approx([fix.lat for fix in drive.fixes])
+    assert sum(len(block.rows) for block in read.imu) == len(drive.imu)
+    assert sum(len(block.rows) for block in read.aids["wheel"]) == len(wheel)

@@ -30,7 +30,8 @@ BRAKING_FROM_MPS = 1.0
 BRAKED_MPS = 0.15
 MOST_OVERSHOOT_MPS = 1.2
 LIMIT_SIGMAS = 3.0
-ANGLE_FROM_MPS = 10.0
+ANGLE_FROM_MPS = 12.0
+RIGID_FACTOR, FLEXING_FACTOR = 0.25, 0.8  # on the noise
 # Any car stays within this much. The misfit is the mean square in these units, with the noise and the filter's doubt.
 ANY_CAR_MPS = 0.08
 ANY_CAR_ANGLE = 0.01
@@ -67,13 +68,14 @@ def vertical_speed(state: Core) -> float:
 
 
 @inner
-def _as_angle(state: Core, across_mps: float) -> None:
+def _as_angle(state: Core, across_mps: float, noise_factor: float) -> None:
     """A holder that flexes gives speed times angle across the car. Fused as a speed, that would slow the car to fit.
 
-    At town speeds, fused as an angle, the errors of the gyro speed it up instead. So the Jacobian shades between them.
+    Fused as an angle, the errors of the gyro speed it up instead. Those are most of what is left at town speeds, and
+    on a mount that has proved rigid. So the Jacobian shades between the two.
     """
-    speed = velocity_v(state)[X]
-    angle = across_mps * speed / (speed * speed + ANGLE_FROM_MPS**2)
+    speed, flexing = velocity_v(state)[X], (noise_factor - RIGID_FACTOR) / (FLEXING_FACTOR - RIGID_FACTOR)
+    angle = max(0.0, min(1.0, flexing)) * across_mps * speed / (speed * speed + ANGLE_FROM_MPS**2)
     put(state.jacobian, VELOCITY, sub(take(state.jacobian, VELOCITY), v_to_n(state, (angle, 0.0, 0.0))))
 
 
@@ -90,7 +92,7 @@ def fuse_rolling(state: Core, own: Rolling) -> None:
         else:
             across = vertical_speed(state)
             variance = VERTICAL_MPS**2 + (VERTICAL_PER_PITCH_RATE_M * rate_v[Y]) ** 2
-        _as_angle(state, across)
+        _as_angle(state, across, own.noise_factors[axis])
         variance *= own.noise_factors[axis]
         total = predicted_variance(state.covariance, state.jacobian) + variance
         note_offer(status, state.time, -across, total)

@@ -164,7 +164,8 @@ class TableLog(Log):
 
     @cached_property
     def _names(self) -> Sequence[str]:
-        return self.table.renamed(self._context.hints.columns, "--assume columns")
+        names = None if self._role in self._context.without_imu else self._context.hints.columns
+        return self.table.renamed(names, "--assume columns")
 
     def _axle(self, kind: Kind, found: dict[str, Column]) -> list[int]:
         """The columns of two wheels, unless they are unnamed readings beside a named speed."""
