@@ -14,7 +14,7 @@ TRIAL_FRAMES = 5  # what stays wrong for some seconds must count against it
 MEMORY_TRIALS = 60.0
 ERRORS_MPS = np.linspace(-4.0, 4.0, 81)
 DOUBT_MPS = 1.5  # of the guess that each trial starts from
-CONVINCING, LEAST_GAIN = 2.5, 0.3  # nats in all, and a trial; an engine's tone at a usual speed gains up to that
+CONVINCING, LEAST_GAIN = 2.5, 0.2  # nats in all, and a trial
 RECENT_TRIALS = 6.0
 CAUTION = 0.8  # an outage is longer than a trial
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from navfuse.fusion.vibration.body import Body
 from navfuse.fusion.vibration.pattern import PRIOR_FRAMES
 from navfuse.fusion.vibration.speedometer import Speedometer
 from navfuse_drivers.errors import InputError
@@ -23,7 +24,7 @@ def to_plain(meter: Speedometer) -> dict[str, Any]:
     arrays = {
         "pattern": _packed(pattern.sums / (pattern.counts[:, None] + PRIOR_FRAMES) / SPECTRUM_STEP),
         "frames": _packed(np.minimum(pattern.counts, MOST_FRAMES)),
-        "body": _packed(meter.body / SPECTRUM_STEP),
+        "body": _packed(meter.body.mean / SPECTRUM_STEP),
         "gains": _packed(record.gains / max(record.trials, MOST_TRIALS) / GAIN_STEP),
     }
     return {"vibration": arrays}
@@ -35,7 +36,7 @@ def restore(meter: Speedometer, state: dict[str, Any]) -> None:
         return
     pattern.counts = abs(_unpacked(plain, "frames", pattern.counts))
     pattern.sums = _unpacked(plain, "pattern", pattern.sums) * SPECTRUM_STEP * (pattern.counts[:, None] + PRIOR_FRAMES)
-    meter.body, meter.body_frames = _unpacked(plain, "body", meter.body) * SPECTRUM_STEP, pattern.counts.max() / 4
+    meter.body = Body(_unpacked(plain, "body", meter.body.mean) * SPECTRUM_STEP, pattern.counts.max() / 4)
     record.gains, record.trials = _unpacked(plain, "gains", record.gains) * GAIN_STEP * MOST_TRIALS, MOST_TRIALS
     record.recent_gain = record.mean_gain
 

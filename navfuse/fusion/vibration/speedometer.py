@@ -15,9 +15,10 @@ from navfuse.fusion.ekf.error_state import VELOCITY
 from navfuse.fusion.inputs.buffers import KEEP_S, Buffer
 from navfuse.fusion.kernels.frames import grid_frame, new_grid
 from navfuse.fusion.kernels.state import State
+from navfuse.fusion.vibration.body import Body
 from navfuse.fusion.vibration.pattern import Pattern
 from navfuse.fusion.vibration.record import TrackRecord
-from navfuse.fusion.vibration.spectrum import CHANNELS, FREQUENCIES_HZ, fine_structure
+from navfuse.fusion.vibration.spectrum import fine_structure
 from navfuse_drivers.samples import Array
 
 EVERY_S = 0.9
@@ -25,7 +26,6 @@ LEARNING_MPS, LISTENING_MPS = 3.0, 2.5
 CLEAR_GAIN = 1.2  # nats a trial
 KNOWN_MPS = 0.7  # the sigma of a speed that is good enough to learn from
 LESSON_WAITS_S = 6.0  # so that no frame is judged by a pattern that it is part of, and a bad fix can be taken back
-BODY_FRAMES = 300.0
 KEPT_AFTER_CHANGE = 0.25
 
 
@@ -43,8 +43,7 @@ class Speedometer:
         self.frames = Buffer(FRAME_COLUMNS)
         self._due = -math.inf
         self.pattern, self.record = Pattern(), TrackRecord()
-        self.body = np.zeros((len(FREQUENCIES_HZ), CHANNELS))  # what stays at one frequency whatever the speed
-        self.body_frames = 0.0
+        self.body = Body()
         self._lessons: deque[_Lesson] = deque()
 
     def forget_frames(self) -> None:
@@ -72,19 +71,17 @@ class Speedometer:
         spectrum = fine_structure(self._grid, rate_hz)
         if spectrum is None:
             return
-        body = self.body[: len(spectrum)]
-        spectrum -= body
-        fit = self.pattern.fit(spectrum)
+        spectrum = self.body.without(spectrum)
+        fit = self.pattern.fit(self.body.muted(spectrum))
         if weight := self.record.weight:
             self.frames.append(np.concatenate([[time], weight * fit])[None], time - KEEP_S)
         if not coasts and sigma_mps < KNOWN_MPS and speed_mps > LEARNING_MPS:
             self._lessons.append(_Lesson(time, spectrum, fit, speed_mps, sigma_mps))
-            self.body_frames = min(self.body_frames + 1, BODY_FRAMES)
-            body += spectrum / (self.body_frames + 3)
+            self.body.learn(spectrum)
 
     def _learn(self, lesson: _Lesson) -> None:
         self.record.add(lesson.fit, lesson.speed_mps, lesson.sigma_mps)
         if self.record.has_changed:
             self.pattern.fade(KEPT_AFTER_CHANGE)
             self.record.fade(KEPT_AFTER_CHANGE)
-        self.pattern.learn(lesson.spectrum, lesson.speed_mps)
+        self.pattern.learn(self.body.muted(lesson.spectrum), lesson.speed_mps)
