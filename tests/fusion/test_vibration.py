@@ -15,8 +15,6 @@ from navfuse.fusion.kernels.frames import new_grid, put_on_grid
 from navfuse.fusion.vibration.pattern import CYCLES_PER_M, Pattern
 from navfuse.fusion.vibration.saved import to_plain
 from navfuse.fusion.vibration.spectrum import FREQUENCIES_HZ, fine_structure
-from navfuse.sim.drive import simulate
-from navfuse.sim.scenario import load_scenario
 from tests.fusion.drives import BLOCK, PULL_AWAY, drive, fuse, items, leg, table
 
 VERSION_2 = Path(__file__).parent / "data" / "state-2.json"
@@ -50,8 +48,10 @@ def test_it_holds_the_speed_in_a_straight_tunnel(trip, felt):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_an_engines_steady_tone_is_not_taken_for_the_speed(seed):
-    assert not fuse(simulate(load_scenario("city"), seed)).status.coasting.feels_speed
+def test_a_steady_tone_does_not_pull_the_speed_to_those_of_the_town(seed):
+    run = fuse(drive([*PULL_AWAY, *BLOCK * 5, leg(15, 20), leg(60, turn=40, tunnel=True)], seed))
+    assert not run.status.coasting.feels_speed
+    assert np.all(run.errors(335) < 2.5 * run.drms(335))
 
 
 def test_the_pattern_has_the_wheels_line(felt):

@@ -24,7 +24,9 @@ VERTICAL_PER_PITCH_RATE_M = 7.0
 USUAL_SIGMAS = 0.25
 LEARNING_MPS = 2.0
 LEARNING_S = 20.0
-LEAST_FACTORS, MOST_FACTORS = (1.0, 0.05, 0.3), (1.0, 9.0, 30.0)  # along x, y and z of v
+# Along x, y and z of v. The vertical is never tightened: a slow pitching that the path does not follow, as on a
+# ferry, would then brake the car.
+LEAST_FACTORS, MOST_FACTORS = (1.0, 0.05, 1.0), (1.0, 9.0, 30.0)
 BRAKING_MPS2 = 0.15
 BRAKING_FROM_MPS = 1.0
 BRAKED_MPS = 0.15
@@ -72,7 +74,7 @@ def _as_angle(state: Core, across_mps: float, noise_factor: float) -> None:
     """A holder that flexes gives speed times angle across the car. Fused as a speed, that would slow the car to fit.
 
     Fused as an angle, the errors of the gyro speed it up instead. Those are most of what is left at town speeds, and
-    on a mount that has proved rigid. So the Jacobian shades between the two.
+    along an axis that has proved rigid. So the Jacobian shades between the two.
     """
     speed, flexing = velocity_v(state)[X], (noise_factor - RIGID_FACTOR) / (FLEXING_FACTOR - RIGID_FACTOR)
     angle = max(0.0, min(1.0, flexing)) * across_mps * speed / (speed * speed + ANGLE_FROM_MPS**2)

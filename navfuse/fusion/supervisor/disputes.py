@@ -73,7 +73,7 @@ class Disputes:
             if verdict.position_ratio < CALM_SIGMAS and not verdict.velocity_ratio > CALM_SIGMAS:
                 self._calm_at = time
             return True
-        return self._settle(entry, verdict)
+        return self._settle(entry)
 
     def hold_the_floor(self) -> bool:
         """After a rerun that no fix asked for. False if the INS is beyond help."""
@@ -88,19 +88,25 @@ class Disputes:
         is_far = miss_m > _floor_m(entry) and seen.time > self._returned_at + 1
         return verdict.position_ratio > DISAGREE_SIGMAS or is_far, verdict.velocity_ratio > DISAGREE_SIGMAS
 
-    def _settle(self, entry: Entry, verdict: Verdict) -> bool:
-        ekf, time = self._ekf, entry.seen.time
-        onset = max(self._calm_at, time - LONGEST_ONSET_S)
+    def _settle(self, entry: Entry) -> bool:
+        """Who is wrong depends on how the dispute began."""
+        time = entry.seen.time
         if self._leapt_at > self._calm_at - 1 and time - self._leapt_at < SPOOF_S + 1 and self._position_s:
-            is_spoof = self._leap_m > SPOOF_M and self._velocity_s > 1
-            has_settled = time - self._leapt_at > 2 or self._position_s > SCATTER_S
-            return not (has_settled and self._position_s > (SPOOF_S if is_spoof else MULTIPATH_S)) or self._reset(entry)
+            return self._settle_leap(entry)
         if self._returned_at > self._calm_at and time - self._returned_at < 2 * MULTIPATH_S:
             return time - self._returned_at < AFTER_OUTAGE_S or self._reset(entry)
+        return self._settle_drift(entry)
 
-        # A track that keeps leaving the positions, with the velocity's blessing, is being led off by it.
-        is_led_off = self.vouches_for_velocity and time - self.reset_at < LED_OFF_S and self._is_far(entry)
-        is_led_off &= entry.seen.sigma_m < LED_OFF_SIGMA_M
+    def _settle_leap(self, entry: Entry) -> bool:
+        is_spoof = self._leap_m > SPOOF_M and self._velocity_s > 1
+        has_settled = entry.seen.time - self._leapt_at > 2 or self._position_s > SCATTER_S
+        return not (has_settled and self._position_s > (SPOOF_S if is_spoof else MULTIPATH_S)) or self._reset(entry)
+
+    def _settle_drift(self, entry: Entry) -> bool:
+        """In turn: wait out multipath, doubt the receiver's velocity, look for a fault of the INS, and reset it."""
+        ekf, time = self._ekf, entry.seen.time
+        onset = max(self._calm_at, time - LONGEST_ONSET_S)
+        is_led_off = self._is_led_off(entry)
         is_suspect = (entry.velocity_miss_mps > SUSPECT_MPS or is_led_off) and self._floor.trusts_velocity
         owns_up = entry.seen.sigma_m > WORSE * ekf.state.receiver.usual_sigma_m
         patience_s = 0.0 if is_led_off else MULTIPATH_S / roughness(ekf.state)  # a poor INS is no witness for long
@@ -117,9 +123,13 @@ class Disputes:
         if entry.latest is None or not any(self._disagreement(entry, entry.latest)):
             self._position_s = self._velocity_s = 0.0
             return True
-        return not (self._is_far(entry) or max(self._position_s, self._velocity_s) > INS_PATIENCE_S) or self._reset(
-            entry
-        )
+        is_overdue = self._is_far(entry) or max(self._position_s, self._velocity_s) > INS_PATIENCE_S
+        return not is_overdue or self._reset(entry)
+
+    def _is_led_off(self, entry: Entry) -> bool:
+        """A track that keeps leaving the positions, with the velocity's blessing, is being led off by it."""
+        is_relapse = entry.seen.time - self.reset_at < LED_OFF_S and self._is_far(entry)
+        return self.vouches_for_velocity and is_relapse and entry.seen.sigma_m < LED_OFF_SIGMA_M
 
     def _is_far(self, entry: Entry) -> bool:
         return entry.latest is not None and entry.latest.miss_m > _floor_m(entry)
