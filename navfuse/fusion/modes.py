@@ -196,7 +196,7 @@ class Modes:
         self._log.record(entry, entry.verdict, ekf.state)
         if time > ekf.corrects_until:
             return
-        if is_past:
+        if is_past and (entry.verdict.used or entry is not self._recent[-1]):  # no row may come of a start that failed
             supervisor.hear_past(entry, entry.verdict)
             return
         if not supervisor.hear(entry, entry.verdict):

@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from navfuse.fusion.ekf.aid_status import AidStatus, add_cost, note_offer
-from navfuse.fusion.ekf.core import Core, b_to_v, v_to_n, velocity_v
+from navfuse.fusion.ekf.core import Core, b_to_v, is_coasting, v_to_n, velocity_v
 from navfuse.fusion.ekf.error_state import AXLE, PIVOT, SLIP, SQUAT, VELOCITY
 from navfuse.fusion.ekf.imu import acceleration_n
 from navfuse.fusion.ekf.kalman import fuse, predicted_variance
@@ -32,6 +32,7 @@ BRAKING_FROM_MPS = 1.0
 BRAKED_MPS = 0.15
 MOST_OVERSHOOT_MPS = 1.2
 LIMIT_SIGMAS = 3.0
+SLIDING_SIGMAS, SLIDING_S = 2.0, 1.5  # in an outage a sudden slide is left out, until the supervisor has judged it
 ANGLE_FROM_MPS = 12.0
 RIGID_FACTOR, FLEXING_FACTOR = 0.25, 0.8  # on the noise
 # Any car stays within this much. The misfit is the mean square in these units, with the noise and the filter's doubt.
@@ -43,6 +44,7 @@ MISFIT_TIME_S, MOST_MISFIT = 0.7, 16.0
 class Rolling:
     status: AidStatus
     noise_factors: Annotated[Array, 3]  # learnt, on the variances along y and z of v
+    sliding_s: float
     braking: float  # the sign of the speed with which an unbroken braking began; else 0
 
 
@@ -100,7 +102,9 @@ def fuse_rolling(state: Core, own: Rolling) -> None:
         note_offer(status, state.time, -across, total)
         add_cost(status, total / variance)
         misfit += across**2 / (total + (ANY_CAR_MPS + ANY_CAR_ANGLE * speed) ** 2)
-        if not status.set_aside:
+        if axis == Y:
+            own.sliding_s = own.sliding_s + state.closed_s if status.test_ratio > SLIDING_SIGMAS else 0.0
+        if not (status.set_aside or (axis == Y and 0 < own.sliding_s < SLIDING_S and is_coasting(state))):
             ratio = fuse(state, -across, variance, LIMIT_SIGMAS)
             surprise = (min((ratio / USUAL_SIGMAS) ** 2, 6.0) - 1) * (speed > LEARNING_MPS)
             factor = own.noise_factors[axis] * math.exp(surprise * state.closed_s / LEARNING_S)

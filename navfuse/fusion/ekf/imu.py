@@ -33,6 +33,7 @@ SMALLEST_ACCEL_RANGE, SMALLEST_GYRO_RANGE = 19.0, 4.2  # just inside 2 g and 245
 CLIPPED_ACCEL, CLIPPED_GYRO = 10.0, 2.0  # the sigma of what a clipped sample misses
 MISSED_JERK, MISSED_SPIN_UP = 2.0, 0.3  # m/s3 and rad/s2, in the time between samples that lie far apart
 LONGEST_CLIP_S = 0.1
+LOST_TURN_S = 0.3  # a gyro that is clipped for longer misses more than a linear filter can win back
 SMOOTH_GAP_S = 0.12
 # A sample was filled in if its squared second difference is under this share of the usual, over this time.
 FILLED_SHARE, USUAL_BEND_S = 2e-3, 0.3

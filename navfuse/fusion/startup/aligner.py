@@ -7,6 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from navfuse.fusion.ekf.imu import GYRO, LOST_TURN_S, SMALLEST_GYRO_RANGE
 from navfuse.fusion.inputs.buffers import Buffer
 from navfuse.fusion.inputs.entries import Entry
 from navfuse.fusion.kernels.steps import LONGEST_GAP_S
@@ -70,8 +71,7 @@ class Aligner:
 
         for around_s in (offset_s, *(offset_s + other_s for other_s in others_s)):
             imu = self._imu.between(max(self._since, velocities[0, 1] + around_s - REACH_S, now - WINDOWS_S[0]), now)
-            gaps = np.flatnonzero(np.diff(imu[:, 0]) > LONGEST_GAP_S)
-            imu = imu[gaps[-1] + 1 :] if len(gaps) else imu
+            imu = _unbroken(imu)
             for first in sorted({int(np.searchsorted(imu[:, 0], now - window_s)) for window_s in WINDOWS_S}):
                 if found := self._on(imu[first:], velocities, entries, around_s, demands):
                     return found
@@ -91,6 +91,15 @@ class Aligner:
         offset_s += found.offset_s
         sample = imu[np.searchsorted(imu[:, 0], first.seen.time + offset_s)]
         return Found(replace(found, offset_s=offset_s), first, sample)
+
+
+def _unbroken(imu: Array) -> Array:
+    """The samples since the last gap, or since the gyro last missed a turn at the end of its range."""
+    time, rates = imu[1:, 0], imu[:, GYRO:]
+    is_clipped = ((abs(rates[1:]) > SMALLEST_GYRO_RANGE) & (rates[1:] == rates[:-1])).any(axis=1)
+    clipped_s = time - np.maximum.accumulate(np.where(is_clipped, imu[:1, 0], time))
+    breaks = np.flatnonzero((np.diff(imu[:, 0]) > LONGEST_GAP_S) | (clipped_s > LOST_TURN_S))
+    return imu[breaks[-1] + 1 :] if len(breaks) else imu
 
 
 def _has_moved(entries: Sequence[Entry]) -> bool:

@@ -31,6 +31,7 @@ LABELS = {"rolling": "the car's constraint", "wheel": "the wheel speed", "stands
 LYING_MISFIT = 4.0
 LEAD_S = 1.5  # a fault begins this long before it shows
 LONGEST_SKID_S, STILL_SKIDDING_ODDS = 9.5, 20.0
+SKID_ANGLE, SKID_OVER_SHARE = math.radians(5), 0.25  # once so much of its angle is left, the rest is the filter's error
 WHEEL_PATIENCE_S, RESCALE_AFTER_S = 1.5, 15.0
 SURE_MPS = 0.6  # the filter knows the speed well enough to vouch for a wheel
 STUCK_S = 2.0
@@ -45,6 +46,8 @@ class _Case:
     sound_at: float = -math.inf
     unsound_at: float = -math.inf
     relapses: int = 0
+    back_at: float = -math.inf
+    worst_angle: float = 0.0  # of a skid
 
 
 class AidWatch:
@@ -61,14 +64,15 @@ class AidWatch:
         for suspect in AIDS:
             status, case = status_of(self._ekf.state, suspect.aid), self._cases[suspect.aid]
             is_heard = status.offered_time > now - 1.5
-            if status.misfit > lying_misfit / 2 and is_heard:
+            is_over = suspect is ROLLING and status.set_aside and self._skid_is_over(case)
+            if status.misfit > lying_misfit / 2 and is_heard and not is_over:
                 case.unsound_at = now
             elif status.misfit < 1 or not is_heard:
                 case.sound_at = now
             if status.set_aside:
                 self._review(suspect, case, is_heard)
             elif is_heard and status.misfit > lying_misfit and self._is_liar(suspect, case):
-                self._accuse(suspect, max(case.sound_at, now - 5) - LEAD_S)
+                self._accuse(suspect, max(max(case.sound_at, now - 5) - LEAD_S, case.back_at + 0.2))
 
     def _accuse(self, suspect: Suspect, onset: float) -> None:
         """If the fixes fit worse without it, it is the INS that is wrong."""
@@ -88,7 +92,7 @@ class AidWatch:
         if suspect.aid:
             case = self._cases[suspect.aid]
             case.relapses = min(case.relapses + 1, 4) if onset - case.onset < RELAPSE_S * 2**case.relapses else 0
-            case.onset, case.unsound_at = onset, now
+            case.onset, case.unsound_at, case.worst_angle = onset, now, 0.0
             if suspect is ROLLING:
                 self.skids.append(now)
         else:
@@ -101,6 +105,12 @@ class AidWatch:
     def wheel_is_stuck(self) -> bool:
         speeds = self._wheel.between(self._ekf.time - STUCK_S, self._ekf.time)[:, 1]
         return len(speeds) > 1 and bool(speeds.min() == speeds.max())
+
+    def _skid_is_over(self, case: _Case) -> bool:
+        state = self._ekf.state
+        angle = abs(state.rolling.status.innovation) / max(_speed(state), 1.0)
+        case.worst_angle = max(case.worst_angle, angle)
+        return case.worst_angle > SKID_ANGLE and angle < SKID_OVER_SHARE * case.worst_angle
 
     def _is_liar(self, suspect: Suspect, case: _Case) -> bool:
         state, now = self._ekf.state, self._ekf.time
@@ -134,6 +144,7 @@ class AidWatch:
 
     def _take_back(self, suspect: Suspect) -> None:
         self._ekf.decide(Decision(self._ekf.next_step, switch(suspect.aid, aside=False)))
+        self._cases[suspect.aid].back_at = self._ekf.time
         self._log.tell(self._ekf.utc, "taken-back", f"{LABELS.get(suspect.aid, 'the compass')} is used again")
 
     def _end_skid(self, case: _Case) -> None:
@@ -156,6 +167,7 @@ class AidWatch:
         else:
             back = both(back, JOLTS[0].remedy)
         ekf.decide(Decision(ekf.next_step, back))
+        case.back_at = ekf.time
 
 
 def _speed(state: State) -> float:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from navfuse.fusion.ekf.core import is_coasting
+from navfuse.fusion.ekf.imu import LOST_TURN_S
 from navfuse.fusion.inputs.buffers import Sensors
 from navfuse.fusion.inputs.entries import Entry, Verdict
 from navfuse.fusion.reporting.events import EventLog
@@ -18,7 +19,6 @@ from navfuse.fusion.supervisor.twin import Twin
 
 DOUBT_S = 30.0
 LATELY_S = 240.0
-LONGEST_CLIP_S = 0.3  # a gyro that is clipped for longer misses more than a linear filter can win back
 
 
 class Supervisor:
@@ -77,7 +77,7 @@ class Supervisor:
         if not (state.aided and math.isfinite(sum(state.position.tolist()))):
             return True
         self._gait.look(state)
-        if state.clipped_s[1] > LONGEST_CLIP_S and not is_coasting(state):
+        if state.clipped_s[1] > LOST_TURN_S and not is_coasting(state):
             self.cause = "the gyro is clipped, and has missed a turn"
             return False
         self._last_fixes.poll()
