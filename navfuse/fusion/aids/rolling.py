@@ -20,6 +20,7 @@ SIDEWAYS_PER_FORCE_S = 0.1
 SIDEWAYS_PER_ROLL_RATE_M = 2.0
 VERTICAL_MPS = 0.15
 VERTICAL_PER_PITCH_RATE_M = 7.0
+LASTING_S, LASTING_FACTOR = 1.0, 3.0  # a vertical error that lasts repeats itself, so each step of it says less
 # Errors last for several steps, so the noise is learnt such that an innovation is well under one sigma.
 USUAL_SIGMAS = 0.25
 LEARNING_MPS = 2.0
@@ -44,6 +45,7 @@ MISFIT_TIME_S, MOST_MISFIT = 0.7, 16.0
 class Rolling:
     status: AidStatus
     noise_factors: Annotated[Array, 3]  # learnt, on the variances along y and z of v
+    lasting_mps: float
     sliding_s: float
     braking: float  # the sign of the speed with which an unbroken braking began; else 0
 
@@ -95,7 +97,9 @@ def fuse_rolling(state: Core, own: Rolling) -> None:
             variance += (SIDEWAYS_PER_FORCE_S * force_v[Y]) ** 2 + (SIDEWAYS_PER_ROLL_RATE_M * rate_v[X]) ** 2
         else:
             across = vertical_speed(state)
+            own.lasting_mps += (across - own.lasting_mps) * min(1.0, state.closed_s / LASTING_S)
             variance = VERTICAL_MPS**2 + (VERTICAL_PER_PITCH_RATE_M * rate_v[Y]) ** 2
+            variance += (LASTING_FACTOR * own.lasting_mps) ** 2
         _as_angle(state, across, own.noise_factors[axis])
         variance *= own.noise_factors[axis]
         total = predicted_variance(state.covariance, state.jacobian) + variance
@@ -103,7 +107,8 @@ def fuse_rolling(state: Core, own: Rolling) -> None:
         add_cost(status, total / variance)
         misfit += across**2 / (total + (ANY_CAR_MPS + ANY_CAR_ANGLE * speed) ** 2)
         if axis == Y:
-            own.sliding_s = own.sliding_s + state.closed_s if status.test_ratio > SLIDING_SIGMAS else 0.0
+            slides = status.test_ratio > SLIDING_SIGMAS * (1 + state.error_bar.excess)
+            own.sliding_s = own.sliding_s + state.closed_s if slides else 0.0
         if not (status.set_aside or (axis == Y and 0 < own.sliding_s < SLIDING_S and is_coasting(state))):
             ratio = fuse(state, -across, variance, LIMIT_SIGMAS)
             surprise = (min((ratio / USUAL_SIGMAS) ** 2, 6.0) - 1) * (speed > LEARNING_MPS)
