@@ -127,8 +127,9 @@ class Disputes:
         return not is_overdue or self._reset(entry)
 
     def _is_led_off(self, entry: Entry) -> bool:
-        """A track that keeps leaving the positions, with the velocity's blessing, is being led off by it."""
-        is_relapse = entry.seen.time - self.reset_at < LED_OFF_S and self._is_far(entry)
+        """A track that was just mended, and leaves the positions with the velocity's blessing, is led off by it."""
+        was_mended = entry.seen.time - self.reset_at < LED_OFF_S or self._ekf.time - self._aids.repaired_at < TROUBLE_S
+        is_relapse = was_mended and self._is_far(entry)
         return self.vouches_for_velocity and is_relapse and entry.seen.sigma_m < LED_OFF_SIGMA_M
 
     def _is_far(self, entry: Entry) -> bool:
