@@ -7,6 +7,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from navfuse import GnssFix, ImuSample, Navigator
+from navfuse.fusion.ekf.error_state import ACCEL_BIAS
+from navfuse.fusion.startup import initial_state
+from navfuse.fusion.startup.aligner import _unbroken
+from navfuse.fusion.supervisor.trial_run import TrialRuns
 from navfuse.sim.drive import simulate
 from navfuse.sim.scenario import load_scenario
 from tests.fusion.drives import BLOCK, PULL_AWAY, TOWN, TUNNEL, drive, fuse, leg, without
@@ -133,3 +137,25 @@ def test_a_car_park_is_still_a_car():
     run = fuse(simulate(load_scenario("car-park", imu=far_forward, gps=far_forward)))
     assert not run.warnings
     assert run.errors().max() < 10
+
+
+@pytest.mark.parametrize(("clipped_s", "begins_s"), [(0.1, 0), (1, 5)])
+def test_no_alignment_reaches_back_over_a_turn_that_the_gyro_missed(clipped_s, begins_s):
+    imu = np.column_stack([np.arange(0, 10, 0.01), np.random.default_rng(0).normal(size=(1000, 6))])
+    imu[400 : 400 + round(100 * clipped_s), 6] = 4.36
+    assert _unbroken(imu)[0, 0] == pytest.approx(begins_s, abs=0.02)
+
+
+def test_a_start_that_has_lost_its_own_fixes_gives_no_row(monkeypatch):
+    sound = initial_state.from_alignment
+
+    def spoilt(*arguments):
+        state = sound(*arguments)
+        state.values[ACCEL_BIAS] = 5.0
+        return state
+
+    monkeypatch.setattr(initial_state, "from_alignment", spoilt)
+    monkeypatch.setattr(TrialRuns, "passes", lambda *_: True)
+    run = fuse(drive(TOWN[:4]))
+    aligned_s = next(event.time for event in run.events if event.kind == "aligned") - run.drive.start
+    assert run.errors(aligned_s, aligned_s + 1).max() < 15

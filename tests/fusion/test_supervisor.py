@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from navfuse import Config, Navigator
+from navfuse.sim.drive import simulate
+from navfuse.sim.scenario import parse_scenario
 from tests.fusion.drives import BLOCK, TOWN, Run, drive, leg
+from tools.benchmark_faults import draw_scenario
 
 STOP_AND_GO = [*TOWN[:11], leg(8, 0), leg(10), leg(8, 10), leg(8, turn=90), *BLOCK]  # it stands from 88 to 98 s
 
@@ -74,6 +77,26 @@ def test_a_skid_in_a_tunnel_teaches_nothing():
     run = through(TUNNEL, fault("skid", 100, 3, -20))
     assert run.errors(80).max() < through(TUNNEL).errors(80).max() + 8
     assert_honest(run)
+
+
+def test_a_skid_in_a_tunnel_pulls_no_row_before_it_is_judged():
+    legs, tunnel = [*TOWN, leg(25, turn=20), leg(20, turn=-70)], fault("outage", 135, 60)
+    plain = through(tunnel, legs=legs).errors(170, 174).max()
+    assert through(tunnel, fault("skid", 170, 3, -20), legs=legs).errors(170, 174).max() < plain + 2
+
+
+def test_a_skid_ends_although_the_filter_has_drifted_meanwhile():
+    run = through(TUNNEL, fault("accel-bias", 100, 5, 0.2), fault("skid", 100, 4, -25))
+    assert said(run, "taken-back", "constraint") == pytest.approx([105], abs=1.5)
+    assert "imu-fault" not in [event.kind for event in run.events]
+
+
+def test_a_false_course_that_passed_for_a_jolt_does_not_lead_the_track_off():
+    trip, events = simulate(parse_scenario("", **draw_scenario("wrong-course", 934)), 934), []
+    navigator = Navigator(on_event=events.append)
+    run = Run(trip, navigator, [row for item in trip.arrivals() for row in navigator.feed(item)], events)
+    assert said(run, "imu-fault", "jolt")
+    assert run.errors(30).max() < 12
 
 
 @pytest.mark.parametrize("lie", [fault("frozen", 85, 100, device="wheel"), fault("scale", 85, size=30, device="wheel")])
