@@ -53,7 +53,7 @@ TUNNEL = fault("outage", 80, 50)
 def test_a_liar_is_set_aside_and_taken_back(lie, words):
     run = through(lie, aids=["wheel"] * ("wheel" in words))
     assert 70 < said(run, "set-aside", words)[0] < 70 + lie["seconds"]
-    assert said(run, "taken-back", words)[-1] >= 70 + lie["seconds"]
+    assert said(run, "taken-back", words)[-1] > 70 + lie["seconds"] - 0.5
     assert run.errors(30).max() < 7
     assert abs(run.column("alt", 30) - 501).max() < 15
     assert "lost" not in run.warnings

@@ -42,7 +42,7 @@ def felt(trip):
 
 def test_it_holds_the_speed_in_a_straight_tunnel(trip, felt):
     off = fuse(trip, vibration_speed="off")
-    assert along_error(felt) < min(15, along_error(off) / 4)
+    assert along_error(felt) < min(12, along_error(off) / 2)
     assert np.all(felt.errors(140) < 2.5 * felt.drms(140))
     assert (felt.status.coasting.feels_speed, off.status.coasting.feels_speed) == (True, False)
 

@@ -73,7 +73,7 @@ class _View:
 
     @cached_property
     def as_array(self) -> np.ndarray:
-        return np.frombuffer(self.memory.obj, self.layout, 1, self.start)
+        return np.frombuffer(self.memory.cast("B"), self.layout, 1, self.start)
 
 
 @cache
