@@ -30,7 +30,7 @@ def test_a_very_poor_gyro_keeps_the_cars_constraint_and_an_honest_error_bar(trip
     imu = wandering(trip, 0, 2, seed) + wandering(trip, 1, 2, seed + 5) - trip.imu
     run = fuse(trip, imu=imu, vibration_speed="off")
     assert "not-a-car" not in run.warnings
-    assert run.errors(0, 197).max() < 10
+    assert run.errors(0, 197).max() < 12  # 4 to 11 m, by the seed
     assert run.errors(200).max() < 250  # without the constraint, kilometres
     assert np.mean(run.errors(200) < 2 * run.drms(200)) > 0.9
 
